@@ -15,7 +15,7 @@ use tokio_postgres::Row;
 use super::{
     db::{Connection, Db, End, Statement, late},
     history::{Seen, TallyId},
-    values::signed,
+    values::{Params, signed},
 };
 use crate::store::{Result, StoreError};
 
@@ -124,11 +124,19 @@ impl Db {
         .await
     }
 
-    /// One tallied statement, in one round trip. It must run in a task of its own, and may outlast the time limit.
-    pub async fn write_at_once(&self, writer: Writer, statement: Statement<'_>) -> Result<Vec<Row>> {
-        let (statements, end) = ([statement], End::CommitWith(writer.place.tally));
-        let result = self.await_commit(self.guarded(&writer.connection, &statements, end)).await;
-        Ok(writer.finish(result)?.1.pop().unwrap_or_default())
+    /// Calls `linkseal_save` and commits, in one round trip. It must run in a task of its own, and may outlast the time
+    /// limit.
+    pub async fn save_at_once(&self, writer: Writer, group: Params<'_>) -> Result<Vec<Row>> {
+        let (connection, tally) = (&writer.connection, writer.place.tally);
+        let saving = async {
+            if let Some(refused) = self.save_in_one_statement(connection, tally, group).await? {
+                return Ok(refused);
+            }
+            let save = ("SELECT * FROM linkseal_save($1, $2, $3, $4, $5, $6, $7, $8, $9)", group);
+            Ok(self.guarded(connection, &[save], End::CommitWith(tally)).await?.1.pop().unwrap_or_default())
+        };
+        let result = self.await_commit(saving).await;
+        writer.finish(result)
     }
 
     /// Returns once there is reason to think that a commit would be answered.

@@ -3,7 +3,10 @@
 //! Nothing outlives a transaction: no setting, no prepared statement and no lock. So a pooler may give each one to
 //! another backend, and a reload of the server's settings reaches none of them.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use deadpool::managed::Object;
 use futures_util::future::{join_all, join3};
@@ -34,6 +37,8 @@ pub struct Db {
     pub timeout: Duration,
     pub history: History,
     pub commits: Commits,
+    /// Whether the functions of `save.sql` are known to be there.
+    pub has_save_functions: AtomicBool,
 }
 
 /// How a round trip ends.
@@ -48,7 +53,7 @@ pub enum End {
 impl Db {
     pub fn new(pool: Pool, settings: &StoreSettings) -> Arc<Self> {
         let (timeout, commits) = (settings.timeout.duration(), Commits::new(settings.pool_size));
-        Arc::new(Self { pool, timeout, history: History::default(), commits })
+        Arc::new(Self { pool, timeout, history: History::default(), commits, has_save_functions: false.into() })
     }
 
     /// One statement that writes nothing.

@@ -31,7 +31,7 @@ const PREFIX: &[u8; 8] = b"linkseal";
 const REMEMBERED: usize = 4;
 const DAY: u64 = 86_400;
 /// A tally is due this many days after its last move. By whole days, so that its index seldom changes.
-const KEPT_DAYS: u64 = 31;
+pub const KEPT_DAYS: u64 = 31;
 /// So that a flood of spent links adds few queries.
 const CATCH_UP_PAUSE: Duration = Duration::from_millis(50);
 
@@ -60,7 +60,7 @@ struct Tally {
     store: Option<(Digest<8>, u64)>,
 }
 
-/// What this node knows to have been committed.
+/// What this node knows to have been committed. `save.sql` repeats [`Seen::guard`] and [`Seen::commit_with`].
 #[derive(Clone, Default)]
 pub struct Seen {
     tallies: Vec<Tally>,
@@ -87,6 +87,11 @@ impl Seen {
             literal(&tally.0),
             self.newest().0,
         )
+    }
+
+    /// The tallies' ids and counts, for `linkseal_save_tallied`.
+    pub fn columns(&self) -> (Vec<&[u8]>, Vec<i64>) {
+        self.tallies.iter().map(|tally| (&tally.id.0[..], signed(tally.stamp.0))).unzip()
     }
 
     /// A query for the latest tallies of all nodes.
@@ -126,6 +131,11 @@ impl History {
             SimpleQueryMessage::Row(row) => row.try_get(0).ok()??.parse().ok().map(Stamp),
             _ => None,
         });
+        self.note_moved(seen, id, stamp);
+    }
+
+    /// The same, given the tally's new count, if it moved.
+    pub fn note_moved(&self, seen: &Seen, id: TallyId, stamp: Option<Stamp>) {
         if let Some(stamp) = stamp {
             self.replace(seen, vec![Tally { id, stamp, is_own: true, store: seen.store }]);
         }

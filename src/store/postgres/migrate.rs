@@ -41,8 +41,8 @@ pub async fn version(db: &Db) -> Result<usize> {
     known(only(&db.query_unguarded("SELECT coalesce(max(version), 0) FROM linkseal_schema", &[]).await?)?.try_get(0)?)
 }
 
-/// Adds what `lease.sql` holds, unless it is there. Returns false if it is another node's turn.
-pub async fn add_trigger(db: &Db) -> Result<bool> {
+/// Adds what `lease.sql` and `save.sql` hold, unless the trigger is there. Returns false if it is another node's turn.
+pub async fn add_trigger_and_functions(db: &Db) -> Result<bool> {
     let present = format!("SELECT WHERE {HAS_TRIGGER}");
     if !db.query_unguarded(&present, &[]).await?.is_empty() {
         return Ok(true);
@@ -52,7 +52,7 @@ pub async fn add_trigger(db: &Db) -> Result<bool> {
         connection.batch(&db.begin()).await?;
         let locked = !connection.query("SELECT WHERE pg_try_advisory_xact_lock($1)", &[&LOCK]).await?.is_empty();
         if locked && connection.query(&present, &[]).await?.is_empty() {
-            connection.batch(include_str!("lease.sql")).await?;
+            connection.batch(concat!(include_str!("lease.sql"), include_str!("save.sql"))).await?;
         }
         connection.commit().await.map(|()| locked)
     })

@@ -50,8 +50,8 @@ pub struct PostgresStore {
     db: Arc<Db>,
     saver: Saver,
     lease: Lease,
-    /// Whether the trigger that leases need has yet to be looked for.
-    trigger_due: AtomicBool,
+    /// Whether what `lease.sql` and `save.sql` add has yet to be looked for.
+    additions_due: AtomicBool,
     _following_reads: AbortOnDropHandle<()>,
 }
 
@@ -61,7 +61,7 @@ impl PostgresStore {
         Ok(Self {
             saver: Saver::start(db.clone()),
             lease: Lease::start(db.clone()),
-            trigger_due: true.into(),
+            additions_due: true.into(),
             _following_reads: AbortOnDropHandle::new(tokio::spawn(db.clone().follow_reads())),
             db,
         })

@@ -2,16 +2,18 @@
 
 use std::{
     pin::pin,
-    sync::Arc,
+    sync::{Arc, atomic::Ordering::Relaxed},
     time::{Duration, Instant},
 };
 
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
+use tokio_postgres::{Row, error::SqlState};
 
 use super::{
     commits::Writer,
-    db::{Db, late},
-    values::{signed, unsigned},
+    db::{Connection, Db, late, marked},
+    history::{KEPT_DAYS, TallyId},
+    values::{Params, signed, typed, unsigned},
 };
 use crate::{
     basics::time::Stamp,
@@ -19,7 +21,9 @@ use crate::{
 };
 
 const MAX_GROUP: usize = 256;
-/// A group costs PostgreSQL as much as some twenty saves, so the next one grows while this one commits, for so long.
+/// A group costs PostgreSQL more than so many saves do. So while one commits, the next grows to this size,
+const WORTH_SENDING: usize = 20;
+/// or for this long.
 const HEAD_START: Duration = Duration::from_millis(3);
 
 pub struct Saver {
@@ -64,9 +68,18 @@ async fn run(db: Arc<Db>, mut saves: mpsc::UnboundedReceiver<Save>, time: watch:
         if saves.recv_many(&mut group, MAX_GROUP).await == 0 {
             return;
         }
-        if group.len() < MAX_GROUP {
-            let other_lane = lanes.acquire();
-            let _ = tokio::time::timeout_at((last_sent + HEAD_START).into(), other_lane).await;
+        let growing = async {
+            while group.len() < WORTH_SENDING
+                && let Some(save) = saves.recv().await
+            {
+                group.push(save);
+            }
+        };
+        tokio::select! {
+            biased;
+            _other_lane = lanes.acquire() => {}
+            () = growing => {}
+            () = tokio::time::sleep_until((last_sent + HEAD_START).into()) => {}
         }
         let writer = match db.in_time(db.writer()).await {
             Ok(writer) => writer,
@@ -114,22 +127,19 @@ async fn commit(db: &Db, writer: Writer, group: &[Save], deadline: Stamp) -> Res
     let targets: Vec<Option<&[u8]>> = padded.map(|scope| scope.map(|scope| &scope.0[..])).collect();
     let records = group.iter().map(|save| encode(&save.record)).collect::<Result<Vec<_>>>()?;
     let refused = db
-        .write_at_once(
+        .save_at_once(
             writer,
-            (
-                "SELECT * FROM linkseal_save($1, $2, $3, $4, $5, $6, $7, $8, $9)",
-                &[
-                    &column(group, |save| &save.token.id.0[..]),
-                    &column(group, |save| signed(save.token.id.expires().0)),
-                    &column(group, |save| signed(save.token.stamp.0)),
-                    &column(group, |save| save.token.class == TokenClass::Sessions),
-                    &targets,
-                    &column(group, |save| signed(save.record.version)),
-                    &column(group, |save| signed(save.record.keep_until.0)),
-                    &records,
-                    &signed(deadline.0),
-                ],
-            ),
+            &[
+                &column(group, |save| &save.token.id.0[..]),
+                &column(group, |save| signed(save.token.id.expires().0)),
+                &column(group, |save| signed(save.token.stamp.0)),
+                &column(group, |save| save.token.class == TokenClass::Sessions),
+                &targets,
+                &column(group, |save| signed(save.record.version)),
+                &column(group, |save| signed(save.record.keep_until.0)),
+                &records,
+                &signed(deadline.0),
+            ],
         )
         .await?;
     let mut outcomes = vec![None; group.len()];
@@ -141,7 +151,41 @@ async fn commit(db: &Db, writer: Writer, group: &[Save], deadline: Stamp) -> Res
     Ok(outcomes)
 }
 
-pub fn state(row: &tokio_postgres::Row) -> Result<TokenState> {
+impl Db {
+    /// Returns the refused saves, or `None` if nothing was done and a guarded transaction must take over.
+    pub(super) async fn save_in_one_statement(
+        &self,
+        connection: &Connection,
+        tally: TallyId,
+        group: Params<'_>,
+    ) -> Result<Option<Vec<Row>>> {
+        if !self.has_save_functions.load(Relaxed) {
+            return Ok(None);
+        }
+        // It ends in the word by which other nodes know a commit that hangs.
+        let sql = "SELECT * FROM linkseal_save_tallied($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+            -- COMMIT";
+        let (seen, timeout) = (self.history.seen(), signed(self.timeout.as_millis() as u64));
+        let (ids, counts) = seen.columns();
+        let more: Params = &[&ids, &counts, &&tally.0[..], &signed(KEPT_DAYS), &timeout];
+        let mut rows = match connection.client()?.query_typed(&marked(sql), &typed(&[group, more].concat())).await {
+            // A database that was put back may be older than the function, and a role may not be allowed to call it.
+            Err(error)
+                if matches!(error.code(), Some(&SqlState::UNDEFINED_FUNCTION | &SqlState::INSUFFICIENT_PRIVILEGE)) =>
+            {
+                self.has_save_functions.store(false, Relaxed);
+                return Ok(None);
+            }
+            rows => rows?,
+        };
+        let Some(last) = rows.pop() else { return Ok(None) };
+        let moved = last.try_get::<_, Option<i64>>("moved")?.and_then(|count| count.try_into().ok());
+        self.history.note_moved(&seen, tally, moved.map(Stamp));
+        Ok(Some(rows))
+    }
+}
+
+pub fn state(row: &Row) -> Result<TokenState> {
     Ok(TokenState {
         revoked: row.try_get("revoked")?,
         record: row.try_get::<_, Option<&[u8]>>("stored")?.map(decode).transpose()?.unwrap_or_default(),

@@ -44,15 +44,18 @@ impl StatusStore for PostgresStore {
 
     async fn went_back(&self) -> Result<bool> {
         let went_back = self.db.in_time(self.db.went_back()).await?;
-        if !went_back && self.trigger_due.load(Relaxed) {
-            match migrate::add_trigger(&self.db).await {
-                Ok(added) => self.trigger_due.store(!added, Relaxed),
+        if !went_back && self.additions_due.load(Relaxed) {
+            match migrate::add_trigger_and_functions(&self.db).await {
+                Ok(added) => {
+                    self.additions_due.store(!added, Relaxed);
+                    self.db.has_save_functions.store(added, Relaxed);
+                }
                 Err(error @ (StoreError::Unusable(_) | StoreError::Engine(_))) => {
-                    self.trigger_due.store(false, Relaxed);
+                    self.additions_due.store(false, Relaxed);
                     tracing::warn!(
                         %error,
-                        "the trigger `linkseal_wait` cannot be added, so every session check costs a query; start a \
-                         node once as the owner of the tables"
+                        "the trigger `linkseal_wait` cannot be added, so every session check costs a query, and \
+                         redeeming is slower; start a node once as the owner of the tables"
                     );
                 }
                 Err(error) => return Err(error),
