@@ -10,7 +10,8 @@ use crate::{
     files::Files,
     http::{self, App, RouteSet},
     login::MailQueue,
-    service::Service,
+    service::{Service, StartError},
+    store,
 };
 
 const KEYS_POLL: Duration = Duration::from_millis(250);
@@ -36,7 +37,7 @@ impl Server {
     /// With no file, it reads `linkseal.toml` in the working folder if there is one.
     pub async fn bind(settings: Option<&Path>) -> Result<Self, Error> {
         let config = Sources::read(settings).and_then(Sources::load).map_err(Error::new)?;
-        Self::start(config, Arc::new(Clock::system()), false).await
+        Self::start(config, Arc::new(Clock::system()), false).await.map_err(Error::new)
     }
 
     /// The address of `listen`, with the port that the system chose if it was 0.
@@ -56,20 +57,21 @@ impl Server {
         self.serve(shutdown).await;
     }
 
-    pub(crate) async fn start(mut config: Config, clock: Arc<Clock>, adopt_keys: bool) -> Result<Self, Error> {
-        let listen = bind("listen", config.listen)?;
-        let api = config.api_listen.map(|address| bind("api_listen", address)).transpose()?;
-        config.bound_to(listen.local_addr().map_err(Error::new)?, api.as_ref().and_then(|api| api.local_addr().ok()));
+    pub(crate) async fn start(mut config: Config, clock: Arc<Clock>, adopt_keys: bool) -> Result<Self, StartError> {
+        Files::check(&config).map_err(StartError::Settings)?;
+        store::check(&config.store).map_err(|problem| StartError::Settings(problem.to_string()))?;
+        let (listen, address) = bind("listen", config.listen)?;
+        let (api, api_address) = config.api_listen.map(|address| bind("api_listen", address)).transpose()?.unzip();
+        config.bound_to(address, api_address);
         let listeners = match api {
             Some(api) => vec![(listen, RouteSet::Public), (api, RouteSet::Private)],
             None => vec![(listen, RouteSet::Everything)],
         };
-        Files::check(&config).map_err(Error::new)?;
         config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let service = Service::start(config, clock, adopt_keys).await.map_err(Error::new)?;
+        let service = Service::start(config, clock, adopt_keys).await?;
         service.theme.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let mail_queue = MailQueue::new(&service.config);
-        let files = Files::new(service.clone()).map_err(Error::new)?;
+        let files = Files::new(service.clone()).map_err(StartError::Other)?;
         Ok(Self { app: Arc::new(App { service, files, mail_queue }), listeners })
     }
 
@@ -77,7 +79,8 @@ impl Server {
         let service = &self.app.service;
         let (config, stop) = (&service.config, &service.stopping);
         for (listener, route_set) in self.listeners {
-            service.tasks.spawn(http::serve(self.app.clone(), listener, route_set, stop.clone()));
+            let router = http::router(&self.app, route_set);
+            service.tasks.spawn(http::serve(self.app.clone(), listener, router, stop.clone()));
         }
         let api = config.api_listen.map(tracing::field::display);
         tracing::info!(address = %config.listen, api_address = api, public_url = config.places.url(&[]), "listening");
@@ -100,7 +103,7 @@ impl Server {
 #[doc(hidden)]
 impl Server {
     pub async fn start_with(config: Config, clock: Arc<Clock>) -> Result<(Arc<App>, Self), Error> {
-        Self::start(config, clock, false).await.map(|server| (server.app.clone(), server))
+        Self::start(config, clock, false).await.map(|server| (server.app.clone(), server)).map_err(Error::new)
     }
 
     pub async fn run_without_upkeep(self, shutdown: impl Future<Output = ()>) {
@@ -108,16 +111,18 @@ impl Server {
     }
 }
 
-fn bind(setting: &str, address: SocketAddr) -> Result<TcpListener, Error> {
+/// Also returns the address, with the port that the system chose if it was 0.
+fn bind(setting: &str, address: SocketAddr) -> Result<(TcpListener, SocketAddr), StartError> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
     let listener = socket.and_then(|socket| {
         socket.set_reuseaddr(true)?;
         socket.bind(address)?;
-        socket.listen(BACKLOG)
+        let bound = socket.local_addr()?;
+        Ok((socket.listen(BACKLOG)?, bound))
     });
     listener.map_err(|error| {
         let variable = setting.to_uppercase();
-        Error::new(format!(
+        StartError::Other(format!(
             "cannot listen on {address}: {error}; choose another address with `{setting}` or LINKSEAL_{variable}"
         ))
     })

@@ -7,6 +7,7 @@ mod demo;
 mod issue;
 mod keys;
 mod links;
+mod log;
 mod mail;
 mod serve;
 mod store;

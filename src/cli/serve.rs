@@ -1,21 +1,14 @@
 //! `serve`, `check` and `healthcheck`.
 
-use std::{io::IsTerminal, sync::Arc};
+use std::sync::Arc;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
-use tracing::Level;
-use tracing_subscriber::{Layer, filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
 
-use super::{Exit, Failure, Output, Result, client::Client, remark};
+use super::{Exit, Failure, Output, Result, client::Client, log, remark};
 use crate::{
-    basics::clock::Clock,
-    config::{Config, Log, LogFormat, LogLevel},
-    files::Files,
-    mail::Mailer,
-    server::Server,
-    store,
+    basics::clock::Clock, config::Config, files::Files, mail::Mailer, server::Server, service::StartError, store,
     theme::Theme,
 };
 
@@ -28,10 +21,9 @@ pub struct Serve {
 
 impl Serve {
     pub async fn run(self, config: Config) -> Result {
-        check_parts(&config)?;
         let mut stop = std::pin::pin!(prepare_process(&config)?);
         let server = tokio::select! {
-            server = Server::start(config, Arc::new(Clock::system()), self.adopt_keys) => server?,
+            server = Server::start(config, Arc::new(Clock::system()), self.adopt_keys) => server.map_err(failure)?,
             () = &mut stop => return Ok(()),
         };
         server.run(stop).await;
@@ -39,9 +31,13 @@ impl Serve {
     }
 }
 
+fn failure(error: StartError) -> Failure {
+    if matches!(error, StartError::Settings(_)) { Exit::Mistake.with(error) } else { error.into() }
+}
+
 /// Sets up the log, the limits and the signals. What it returns completes when the process is told to stop.
 pub fn prepare_process(config: &Config) -> Result<impl Future<Output = ()> + use<>> {
-    start_logging(&config.log);
+    log::start(&config.log);
     // The usual soft limit of 1,024 open files is below `http.max_connections`.
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
@@ -108,21 +104,4 @@ impl Healthcheck {
         let answer = answer.map_err(|Failure(_, cause)| Exit::Failed.with(cause))?;
         output.show(&json!({"healthy": true}), answer)
     }
-}
-
-fn start_logging(settings: &Log) {
-    let level = match settings.level {
-        LogLevel::Error => Level::ERROR,
-        LogLevel::Warn => Level::WARN,
-        LogLevel::Info => Level::INFO,
-        LogLevel::Debug => Level::DEBUG,
-    };
-    // Libraries are held to warnings: their finer levels print URLs and query parameters.
-    let filter = Targets::new().with_target("linkseal", level).with_default(level.min(Level::WARN));
-    let for_people =
-        settings.format.map_or_else(|| std::io::stderr().is_terminal(), |format| format == LogFormat::Text);
-    // A log that cannot be written, as on a full disk, must not take the service down.
-    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
-    let lines = if for_people { lines.with_target(false).boxed() } else { lines.json().flatten_event(true).boxed() };
-    let _ = tracing_subscriber::registry().with(lines).with(filter).try_init();
 }

@@ -25,8 +25,11 @@ use tokio_util::sync::CancellationToken;
 use tower_service::Service as _;
 
 use super::{
-    App, RouteSet, labels,
+    App,
+    gathering::Gathering,
+    labels,
     request::{Peer, accepts, is_local},
+    requeuing::without_requeuing,
 };
 use crate::basics::{error::Error, user_agent};
 
@@ -34,9 +37,7 @@ use crate::basics::{error::Error, user_agent};
 const LINGER: Duration = Duration::from_secs(2);
 
 /// Accepts until `stop`. The connections are among the service's tasks, and end once their request is answered.
-pub async fn serve(app: Arc<App>, listener: TcpListener, route_set: RouteSet, stop: CancellationToken) {
-    labels::prepare();
-    let router = super::router(&app, route_set);
+pub async fn serve(app: Arc<App>, listener: TcpListener, router: Router, stop: CancellationToken) {
     // Past the cap, connections wait in the system's queue.
     let room = Arc::new(Semaphore::new(app.service.config.http.max_connections));
     let accept = async || (room.clone().acquire_owned().await, listener.accept().await);
@@ -94,12 +95,14 @@ async fn serve_connection(app: Arc<App>, router: Router, mut stream: TcpStream, 
         }
     });
     let finished = {
-        let mut io = TimeoutWriter::new(&mut stream);
-        io.set_timeout(Some(patience));
+        let (reader, writer) = stream.split();
+        let mut writer = TimeoutWriter::new(Gathering(writer));
+        writer.set_timeout(Some(patience));
+        let io = TokioIo::new(tokio::io::join(reader, Box::pin(writer)));
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(patience);
-        let mut connection = pin!(http.serve_connection(TokioIo::new(Box::pin(io)), answer));
-        match stop.run_until_cancelled(connection.as_mut()).await {
+        let mut connection = pin!(http.serve_connection(io, answer));
+        match stop.run_until_cancelled(without_requeuing(connection.as_mut())).await {
             Some(finished) => finished,
             None => {
                 connection.as_mut().graceful_shutdown();

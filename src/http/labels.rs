@@ -10,7 +10,7 @@ const TIMED_APART: &str = "x-timed-apart";
 /// The routes' first segments, with the version under `/v1`; the longest first. Health checks and the like get none.
 static LABELS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let mut labels = Vec::new();
-    for (path, item) in super::all_routes().into_openapi().paths.paths {
+    for (path, item) in super::all_routes().flat_map(|group| group.into_openapi().paths.paths) {
         let is_status = |operation: &Operation| operation.tags.iter().flatten().any(|tag| tag == "status");
         let Some(operation) = item.get.or(item.post).filter(|operation| !is_status(operation)) else { continue };
         let apart = operation.extensions.is_some_and(|extensions| extensions.contains_key(TIMED_APART));
@@ -22,7 +22,7 @@ static LABELS: LazyLock<Vec<String>> = LazyLock::new(|| {
     labels
 });
 
-/// Call it before the router is made, which then reuses the megabytes that describing the routes takes.
+/// So that no request waits for it.
 pub fn prepare() {
     LazyLock::force(&LABELS);
 }

@@ -5,6 +5,7 @@ mod api;
 mod browser;
 mod connections;
 mod gate;
+mod gathering;
 mod identity;
 mod labels;
 mod oauth;
@@ -12,6 +13,7 @@ mod openapi;
 mod pages;
 mod problem;
 mod request;
+mod requeuing;
 mod schema_names;
 mod status;
 
@@ -49,6 +51,7 @@ pub struct App {
 
 type AppState = axum::extract::State<Arc<App>>;
 type Routes = utoipa_axum::router::OpenApiRouter<Arc<App>>;
+type RouteGroup = fn() -> Routes;
 
 /// Which routes a listener serves.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,7 +63,8 @@ pub enum RouteSet {
 }
 
 pub fn router(app: &Arc<App>, route_set: RouteSet) -> Router {
-    let mut router: Router<Arc<App>> = routes(route_set, app.service.config.needs_rsa_keys()).into();
+    labels::prepare();
+    let mut router = routes(route_set, app.service.config.needs_rsa_keys()).fold(Router::new(), Router::merge);
     // A proxy may or may not strip the path of `public_url`.
     let base = &app.service.config.places.base_path;
     if !base.is_empty() {
@@ -77,18 +81,20 @@ fn any_method_and_below(described: Routes, handler: MethodRouter<Arc<App>>) -> R
     paths.fold(Routes::with_openapi(description.clone()), |routes, path| routes.route(&path, handler.clone()))
 }
 
-fn all_routes() -> Routes {
+fn all_routes() -> impl Iterator<Item = Routes> {
     routes(RouteSet::Everything, true)
 }
 
-fn routes(route_set: RouteSet, with_oauth: bool) -> Routes {
-    let (common, oauth) = (status::routes(), if with_oauth { oauth::routes() } else { Routes::new() });
-    let for_visitors = || browser::routes().merge(gate::routes()).merge(oauth);
-    match route_set {
-        RouteSet::Everything => common.merge(for_visitors()).merge(api::routes()).merge(status::metrics_for_key()),
-        RouteSet::Public => common.merge(for_visitors()),
-        RouteSet::Private => common.merge(api::routes()).merge(status::open_metrics()),
-    }
+/// A group at a time: their descriptions take megabytes all together, which the process would never give back.
+fn routes(route_set: RouteSet, with_oauth: bool) -> impl Iterator<Item = Routes> {
+    let oauth: &[RouteGroup] = if with_oauth { &[oauth::routes] } else { &[] };
+    let for_visitors = [browser::ROUTES, &[gate::routes], oauth].concat();
+    let groups = match route_set {
+        RouteSet::Everything => [&for_visitors, api::ROUTES, &[status::routes, status::metrics_for_key]].concat(),
+        RouteSet::Public => [&for_visitors[..], &[status::routes]].concat(),
+        RouteSet::Private => [api::ROUTES, &[status::routes, status::open_metrics]].concat(),
+    };
+    groups.into_iter().map(|group| group())
 }
 
 async fn no_route(app: AppState, method: Method, uri: Uri, headers: HeaderMap) -> Response {

@@ -21,7 +21,8 @@ const OPTIONAL_BODIES: [&str; 3] = ["/v1/admin/backup", "/v1/files/{id}/links", 
 struct Base;
 
 pub fn document() -> String {
-    let mut document = json!(Base::openapi().merge_from(super::all_routes().into_openapi()));
+    let mut document =
+        json!(super::all_routes().fold(Base::openapi(), |all, group| all.merge_from(group.into_openapi())));
     document["components"]["securitySchemes"] = json!({"api_key": {"type": "http", "scheme": "bearer"}});
     for (path, item) in document["paths"].as_object_mut().into_iter().flatten() {
         for operation in item.as_object_mut().into_iter().flat_map(|item| item.values_mut()) {

@@ -63,25 +63,30 @@ impl Issued {
     }
 }
 
-pub async fn issue(service: &Arc<Service>, request: LinkRequest) -> Result<Issued> {
+/// The request and the rarer ways are boxed, or every plain link would pay for copying them about.
+pub async fn issue(service: &Arc<Service>, request: Box<LinkRequest>) -> Result<Issued> {
     service.health.check_serving()?;
+    if request.is_plain() {
+        let (config, now) = (&service.config, service.clock.stamp());
+        let mut checked = CheckedRequest::new(config, *request, now.time())?;
+        let issued = Issued::new(config, &service.keys.ring().active, now, &mut checked)?;
+        service.metrics.issued.inc();
+        return Ok(issued);
+    }
     if !request.has_mail() {
-        return issue_one(service, request).await;
+        return Box::pin(issue_with_extras(service, *request)).await;
     }
     // A caller that hangs up must not leave a mail sent, and the links that it replaces alive.
     let own = service.clone();
-    service.run_to_completion(Box::pin(async move { issue_one(&own, request).await })).await?
+    service.run_to_completion(Box::pin(async move { issue_with_extras(&own, *request).await })).await?
 }
 
-async fn issue_one(service: &Service, request: LinkRequest) -> Result<Issued> {
-    let (config, now) = (&service.config, service.clock.stamp());
-    let mut checked = CheckedRequest::new(config, request, now.time())?;
-    let mut issued = Issued::new(config, &service.keys.ring().active, now, &mut checked)?;
-    // Boxed, so that plain issuing does not carry these futures' size.
-    if let Some(mail) = checked.mail.take() {
-        Box::pin(send(service, &mail, checked, &mut issued)).await?;
-    } else if checked.short || checked.replace {
-        Box::pin(store_extras(service, &mut [checked], std::slice::from_mut(&mut issued))).await?;
+async fn issue_with_extras(service: &Service, request: LinkRequest) -> Result<Issued> {
+    let mut checked = CheckedRequest::new(&service.config, request, service.clock.now())?;
+    let mut issued = seal(service, &mut checked)?;
+    match checked.mail.take() {
+        Some(mail) => send(service, &mail, checked, &mut issued).await?,
+        None => store_extras(service, &mut [checked], std::slice::from_mut(&mut issued)).await?,
     }
     service.metrics.issued.inc();
     Ok(issued)

@@ -85,6 +85,11 @@ impl LinkRequest {
     pub fn has_mail(&self) -> bool {
         self.mail.is_some()
     }
+
+    /// Whether it needs neither the store nor the relay.
+    pub fn is_plain(&self) -> bool {
+        !self.has_mail() && self.short != Some(true) && self.replace != Some(true)
+    }
 }
 
 impl<'a> CheckedRequest<'a> {

@@ -25,14 +25,17 @@ pub enum StartError {
     Keys(#[from] KeysError),
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// A mistake that only the part which uses the setting can see.
+    #[error("{0}")]
+    Settings(String),
     #[error("{0}")]
     Other(String),
 }
 
 impl Service {
     pub async fn start(config: Config, clock: Arc<Clock>, adopt_keys: bool) -> Result<Arc<Self>, StartError> {
-        let theme = Arc::new(Theme::load(&config).map_err(StartError::Other)?);
-        let mailer = Mailer::new(&config, theme.clone()).map_err(StartError::Other)?;
+        let theme = Arc::new(Theme::load(&config).map_err(StartError::Settings)?);
+        let mailer = Mailer::new(&config, theme.clone()).map_err(StartError::Settings)?;
         let hook = Hook::new(&config.hook).map_err(StartError::Other)?;
         let store = store::open(&config).await?;
         let keys = match load_keys(&config, &clock, &*store, adopt_keys).await {

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fmt, ops::Deref, str::FromStr};
 
-use compact_str::CompactString;
+use compact_str::{CompactString, ToCompactString};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use utoipa::ToSchema;
 
@@ -186,7 +186,7 @@ impl Id {
 
 impl From<u64> for Id {
     fn from(number: u64) -> Self {
-        Self(number.to_string().into())
+        Self(number.to_compact_string())
     }
 }
 

@@ -37,7 +37,7 @@ pub fn routes() -> Routes {
 async fn issue(
     _: Allowed<to::Issue>,
     app: AppState,
-    JsonBody(request): JsonBody<LinkRequest>,
+    JsonBody(request): JsonBody<Box<LinkRequest>>,
 ) -> Result<(StatusCode, Json<Issued>)> {
     Ok((StatusCode::CREATED, Json(links::issue(&app.service, request).await?)))
 }

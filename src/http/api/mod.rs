@@ -11,14 +11,14 @@ mod revocations;
 pub use inspect::SessionView;
 pub use redeem::SignedIn;
 
-use super::Routes;
+use super::RouteGroup;
 
-pub fn routes() -> Routes {
-    links::routes()
-        .merge(addresses::routes())
-        .merge(redeem::routes())
-        .merge(inspect::routes())
-        .merge(revocations::routes())
-        .merge(files::routes())
-        .merge(admin::routes())
-}
+pub const ROUTES: &[RouteGroup] = &[
+    links::routes,
+    addresses::routes,
+    redeem::routes,
+    inspect::routes,
+    revocations::routes,
+    files::routes,
+    admin::routes,
+];

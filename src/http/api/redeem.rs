@@ -1,9 +1,10 @@
 //! Redeeming, for an app that serves its own page.
 
-use std::{net::IpAddr, pin::pin};
+use std::{convert::Infallible, net::IpAddr, pin::pin};
 
 use axum::{
-    http::HeaderMap,
+    extract::FromRequestParts,
+    http::request::Parts,
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
@@ -86,6 +87,17 @@ impl<'a> SignedIn<'a> {
     }
 }
 
+/// Spares the copy of all headers that axum would make. A mistake in the body is reported before one in this.
+struct IdempotencyKey(Result<Option<Requester>>);
+
+impl<S: Sync> FromRequestParts<S> for IdempotencyKey {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        Ok(Self(idempotency_key(&parts.headers).map(|key| key.map(Requester::api))))
+    }
+}
+
 /// Redeem a link or a ticket
 #[utoipa::path(post, path = "/v1/redeem", tag = "links", request_body = RedeemRequest,
     params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "The same key gets the same session again for a minute")),
@@ -101,13 +113,13 @@ async fn redeem(
     _: Allowed<to::Redeem>,
     app: AppState,
     client: Client,
-    headers: HeaderMap,
+    IdempotencyKey(requester): IdempotencyKey,
     JsonBody(request): JsonBody<RedeemRequest>,
 ) -> Result<Response> {
     let RedeemRequest { code, ticket, kind, phone_code, resend, bind, client_ip, user_agent, accept_entity } = request;
     let attempt = Attempt {
         client: client_ip.unwrap_or(client.address),
-        requester: idempotency_key(&headers)?.map(Requester::api),
+        requester: requester?,
         accept_entity: accept_entity.unwrap_or(false),
         resend: resend.unwrap_or(false),
         kind,

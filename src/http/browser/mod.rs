@@ -19,18 +19,18 @@ use axum::{
 };
 use percent_encoding::utf8_percent_encode;
 
-use super::{App, Routes};
+use super::{App, RouteGroup};
 use crate::basics::text::ALL_BUT_UNRESERVED;
 
-pub fn routes() -> Routes {
-    hash::routes()
-        .merge(typed::routes())
-        .merge(login::routes())
-        .merge(session::routes())
-        .merge(forward_auth::routes())
-        .merge(storage::routes())
-        .merge(mobile::routes())
-}
+pub const ROUTES: &[RouteGroup] = &[
+    hash::routes,
+    typed::routes,
+    login::routes,
+    session::routes,
+    forward_auth::routes,
+    storage::routes,
+    mobile::routes,
+];
 
 /// `url` is ASCII: it comes from `Places`.
 pub fn see_other(url: &str) -> Response {
