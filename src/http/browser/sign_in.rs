@@ -25,6 +25,11 @@ pub fn confirm_page(name: &str, action: String, user: &str, replaced: Option<&Se
     page.with("account", account).with("signs_out", replaced.map(account_of))
 }
 
+/// For a session that may not enter an app. It names the account, and offers another.
+pub fn barred(session: &Session, login_url: String) -> Page {
+    Page::message("barred").with("account", account_of(session)).with_url("login_url", login_url)
+}
+
 /// What a person knows their own session by.
 pub fn account_of(session: &Session) -> String {
     session.person.as_ref().map_or_else(|| session.user.to_string(), |person| person.address.readable())

@@ -17,8 +17,7 @@ use crate::{
     config::{Application, MAX_LOCATION_LENGTH, as_header, with_query},
     http::{
         App, AppState, Routes,
-        browser::{cookies::Cookie, see_other, sign_in::account_of},
-        pages::Page,
+        browser::{cookies::Cookie, see_other, sign_in::barred},
         problem::Problem,
         request::{Form, segment_after},
     },
@@ -70,14 +69,9 @@ async fn enter_app(server: AppState, uri: Uri, headers: HeaderMap) -> Result<Res
     })
 }
 
-/// Names the account, and offers another, which is then sent to `next`.
+/// The account that is offered instead is then sent to `next`.
 pub fn barred_page(server: &App, headers: &HeaderMap, session: &Session, next: &str) -> Response {
-    let page = Page::message("barred").with("account", account_of(session));
-    server.page(
-        headers,
-        StatusCode::FORBIDDEN,
-        page.with_url("login_url", server.service.config.places.login_anew(next)),
-    )
+    server.page(headers, StatusCode::FORBIDDEN, barred(session, server.service.config.places.login_anew(next)))
 }
 
 pub fn url(server: &App, app: Application<'_>, way_back: &WayBack, room: usize) -> String {

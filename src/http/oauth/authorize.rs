@@ -14,7 +14,7 @@ use crate::{
     config::with_query,
     http::{
         App, AppState, Routes,
-        browser::{cookies::Cookie, see_other, sign_in::account_of},
+        browser::{cookies::Cookie, see_other, sign_in::barred},
         pages::Page,
         problem::Problem,
     },
@@ -57,8 +57,7 @@ async fn authorize(app: AppState, uri: Uri, headers: HeaderMap) -> Result<Respon
         Ok(Next::Code(code)) => Ok(answer(&[("code", code.expose())])),
         Ok(Next::SignIn { login_url }) => Ok(see_other(&login_url)),
         Ok(Next::Barred { session, login_url }) => {
-            let page = Page::message("barred").with("account", account_of(&session)).with_url("login_url", login_url);
-            Ok(show(&app, &headers, &params, StatusCode::FORBIDDEN, page))
+            Ok(show(&app, &headers, &params, StatusCode::FORBIDDEN, barred(&session, login_url)))
         }
         // Our page can be reloaded, where the client's would have the person start over.
         Err(Refusal::Failed(error)) if request.may_show_pages() => Err(error),
