@@ -10,6 +10,7 @@ from collections import defaultdict
 import form_page
 import plot
 import rivals
+from ceilings import ceilings
 from databases import databases
 from figures import MB, ROUNDS, SECONDS, missed, ratios, report, reported
 from gate import SETTINGS as GATE_SETTINGS
@@ -159,6 +160,7 @@ if __name__ == "__main__":
         form_page.form,
         spreadsheet,
         gate,
+        ceilings,
         oidc,
         codes,
     ]
