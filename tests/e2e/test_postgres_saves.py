@@ -50,6 +50,24 @@ def test_the_new_body_agrees_with_the_released_one(postgres):
     assert {row[2] for row in rows} == {"t", "f", "1", "2", "3"}
 
 
+@pytest.mark.parametrize("versions", [(1, 2), (2, 1)])
+def test_a_second_version_cannot_replace_a_row_that_its_own_group_added(postgres, versions):
+    group = arguments([(1, 99, 9, False, ["NULL"] * 5, version, version) for version in versions])
+    script = f"SELECT place FROM linkseal_save({group}); SELECT version FROM linkseal_links;"
+    assert run_in(postgres, "present", ["migrations/1.sql", "save.sql"], script) == [str(versions.index(2) + 1), "1"]
+
+
+def test_the_owner_of_only_the_tables_still_adds_the_trigger(serve, postgres):
+    await_ready(owner := serve(store__url=postgres.url, **MARGIN))
+    owner.stop()
+    postgres.sql("""DROP FUNCTION linkseal_wait, linkseal_save_tallied CASCADE; CREATE ROLE app LOGIN;
+        GRANT ALL ON SCHEMA public TO app; GRANT ALL ON ALL TABLES IN SCHEMA public TO app;
+        ALTER TABLE linkseal_revocations OWNER TO app""")
+    await_ready(node := serve(store__url=postgres.url.replace("linkseal@", "app@"), **MARGIN))
+    assert node.check(node.sign_in(node.issue())) == 200
+    assert ("redeeming is slower" in node.log(), "costs a query" in node.log()) == (True, False)
+
+
 @pytest.mark.parametrize(("seen", "count", "saves"), [("t", 7, True), ("t", 8, False), ("gone", 1, False)])
 def test_one_statement_saves_only_if_every_tally_is_there(postgres, seen, count, saves):
     group = arguments([(1, 99, 9, False, ["NULL"] * 5, 1, "record")])
@@ -71,5 +89,6 @@ def test_either_way_of_saving_spends_once_and_notices_a_loss(serve, postgres, ch
     with ThreadPoolExecutor(8) as pool:
         outcomes = list(pool.map(node.redeem, sorted(links * 4, key=lambda link: link["id"])))
     assert (outcomes.count("sign_in"), outcomes.count("used"), alarms(node)) == (20, 60, 0)
+    assert ("redeeming is slower" in node.log()) == (change == "the function is dropped")
     postgres.sql("DELETE FROM linkseal_links; DELETE FROM linkseal_counters")
     assert [settled(lambda link=link: node.redeem(link)) for link in (first, kept)] == ["revoked"] * 2

@@ -205,10 +205,11 @@ impl Db {
         Ok(())
     }
 
-    /// Of any node.
+    /// Of any node. A save in one statement also ends in that word, and is not committing while it waits for a lock.
     async fn has_commit_older_than(&self, age: Duration) -> Result<bool> {
         let sql = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'linkseal'
             AND state = 'active' AND backend_xid IS NOT NULL AND query LIKE '%COMMIT'
+            AND coalesce(wait_event_type, '') NOT IN ('Lock', 'Client')
             AND query_start < clock_timestamp() - $1 * interval '1 ms'";
         Ok(!self.query_unguarded(sql, &[&signed(age.as_millis() as u64)]).await?.is_empty())
     }

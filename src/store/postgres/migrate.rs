@@ -1,5 +1,7 @@
 //! The schema's versions. A released migration is never edited; a change is a new one.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use super::{
     db::{Connection, Db},
     values::only,
@@ -41,22 +43,65 @@ pub async fn version(db: &Db) -> Result<usize> {
     known(only(&db.query_unguarded("SELECT coalesce(max(version), 0) FROM linkseal_schema", &[]).await?)?.try_get(0)?)
 }
 
-/// Adds what `lease.sql` and `save.sql` hold, unless the trigger is there. Returns false if it is another node's turn.
-pub async fn add_trigger_and_functions(db: &Db) -> Result<bool> {
-    let present = format!("SELECT WHERE {HAS_TRIGGER}");
-    if !db.query_unguarded(&present, &[]).await?.is_empty() {
-        return Ok(true);
+/// What a node adds if its role may. Nodes of every version work without it, so it is no version of the schema.
+pub struct Addition {
+    /// The condition that it is there.
+    present: &'static str,
+    sql: &'static str,
+    /// Whether it has yet to be looked for.
+    due: AtomicBool,
+    /// For the log, if it cannot be added.
+    lack: &'static str,
+}
+
+impl Addition {
+    pub fn lease_trigger() -> Self {
+        let lack = "the trigger `linkseal_wait` cannot be added, so every session check costs a query";
+        Self { present: HAS_TRIGGER, sql: include_str!("lease.sql"), due: true.into(), lack }
     }
-    db.in_time(async {
-        let connection = db.connect().await?;
-        connection.batch(&db.begin()).await?;
-        let locked = !connection.query("SELECT WHERE pg_try_advisory_xact_lock($1)", &[&LOCK]).await?.is_empty();
-        if locked && connection.query(&present, &[]).await?.is_empty() {
-            connection.batch(concat!(include_str!("lease.sql"), include_str!("save.sql"))).await?;
+
+    pub fn save_functions() -> Self {
+        let lack = "the function `linkseal_save_tallied` cannot be added, so redeeming is slower";
+        let present = "to_regproc('linkseal_save_tallied') IS NOT NULL";
+        Self { present, sql: include_str!("save.sql"), due: true.into(), lack }
+    }
+
+    /// Returns true once: when it has been added, or found.
+    pub async fn add_if_due(&self, db: &Db) -> Result<bool> {
+        if !self.due.load(Relaxed) {
+            return Ok(false);
         }
-        connection.commit().await.map(|()| locked)
-    })
-    .await
+        match self.add(db).await {
+            Ok(added) => {
+                self.due.store(!added, Relaxed);
+                Ok(added)
+            }
+            Err(error @ (StoreError::Unusable(_) | StoreError::Engine(_))) => {
+                self.due.store(false, Relaxed);
+                tracing::warn!(%error, "{}; start a node once as the owner of the tables and functions", self.lack);
+                Ok(false)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Returns false if it is another node's turn.
+    async fn add(&self, db: &Db) -> Result<bool> {
+        let present = format!("SELECT WHERE {}", self.present);
+        if !db.query_unguarded(&present, &[]).await?.is_empty() {
+            return Ok(true);
+        }
+        db.in_time(async {
+            let connection = db.connect().await?;
+            connection.batch(&db.begin()).await?;
+            let locked = !connection.query("SELECT WHERE pg_try_advisory_xact_lock($1)", &[&LOCK]).await?.is_empty();
+            if locked && connection.query(&present, &[]).await?.is_empty() {
+                connection.batch(self.sql).await?;
+            }
+            connection.commit().await.map(|()| locked)
+        })
+        .await
+    }
 }
 
 async fn locked(db: &Db) -> Result<Connection> {

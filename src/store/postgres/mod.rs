@@ -35,11 +35,12 @@ mod typed;
 mod url;
 mod values;
 
-use std::sync::{Arc, atomic::AtomicBool};
+use std::sync::Arc;
 
 pub use connect::pool;
 use db::Db;
 use lease::Lease;
+use migrate::Addition;
 use saver::Saver;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -50,8 +51,8 @@ pub struct PostgresStore {
     db: Arc<Db>,
     saver: Saver,
     lease: Lease,
-    /// Whether what `lease.sql` and `save.sql` add has yet to be looked for.
-    additions_due: AtomicBool,
+    lease_trigger: Addition,
+    save_functions: Addition,
     _following_reads: AbortOnDropHandle<()>,
 }
 
@@ -61,7 +62,8 @@ impl PostgresStore {
         Ok(Self {
             saver: Saver::start(db.clone()),
             lease: Lease::start(db.clone()),
-            additions_due: true.into(),
+            lease_trigger: Addition::lease_trigger(),
+            save_functions: Addition::save_functions(),
             _following_reads: AbortOnDropHandle::new(tokio::spawn(db.clone().follow_reads())),
             db,
         })

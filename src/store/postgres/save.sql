@@ -1,4 +1,5 @@
 -- Quicker saving. A node of any version works with or without it, so this is no version of the schema.
+-- It is added where `linkseal_save_tallied` is missing, so a change needs a new name for that.
 
 -- A new body for the function of `migrations/1.sql`, which looks up all revocations at once, and adds all first uses
 -- at once. Two groups cannot deadlock: each inserts and then updates, both in the order of the ids, and an update
@@ -10,6 +11,8 @@ CREATE OR REPLACE FUNCTION linkseal_save(
 DECLARE
     stopped int[];
     added bytea[];
+    unclaimed bytea[];
+    late boolean := false;
 BEGIN
     floor := linkseal_enter(false);
     stopped := ARRAY(
@@ -25,16 +28,20 @@ BEGIN
         ON CONFLICT DO NOTHING RETURNING id
     )
     SELECT ARRAY(TABLE inserted) INTO added;
+    unclaimed := added;
     FOR i IN 1 .. cardinality(ids) LOOP
-        EXIT WHEN i = 1 AND cardinality(added) = cardinality(ids);
+        EXIT WHEN cardinality(added) = cardinality(ids);
+        late := extract(epoch FROM clock_timestamp()) * 1000000 > deadline;
+        EXIT WHEN late;
         revoked := i = ANY (stopped);
         IF NOT revoked AND versions[i] > 1 THEN
+            -- Its sender cannot have read a row that was added just now.
             UPDATE linkseal_links SET version = versions[i], keep_until = keep_untils[i], record = records[i]
-            WHERE id = ids[i] AND version = versions[i] - 1;
+            WHERE id = ids[i] AND version = versions[i] - 1 AND id <> ALL (added);
             CONTINUE WHEN FOUND;
-        ELSIF NOT revoked AND expiries[i] > floor / 1000000 AND ids[i] = ANY (added) THEN
+        ELSIF NOT revoked AND expiries[i] > floor / 1000000 AND ids[i] = ANY (unclaimed) THEN
             -- Of several requests for one id, the first is the one that was added.
-            added := array_remove(added, ids[i]);
+            unclaimed := array_remove(unclaimed, ids[i]);
             CONTINUE;
         END IF;
         place := i;
@@ -42,7 +49,7 @@ BEGIN
         RETURN NEXT;
     END LOOP;
     -- After a hang, the people who asked have long been told to try again, and must not find their links spent.
-    IF extract(epoch FROM clock_timestamp()) * 1000000 > deadline THEN
+    IF late OR extract(epoch FROM clock_timestamp()) * 1000000 > deadline THEN
         RAISE EXCEPTION 'the write came too late';
     END IF;
 END $$;
@@ -50,6 +57,8 @@ END $$;
 -- A whole transaction of saves as one statement, whose plans the server keeps even behind a pooler. It does what
 -- `begin` in `db.rs`, `Seen::guard`, `linkseal_save` and `Seen::commit_with` do. Its last row has no place, and holds
 -- the tally's new count if that moved. Where the guard would fail, it does nothing and returns no row.
+--
+-- A statement cannot set its own `statement_timeout`, so it is bounded by `lock_timeout` and the deadline.
 CREATE OR REPLACE FUNCTION linkseal_save_tallied(
     ids bytea[], expiries bigint[], stamps bigint[], of_sessions boolean[], scopes bytea[],
     versions bigint[], keep_untils bigint[], records bytea[], deadline bigint,

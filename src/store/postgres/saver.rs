@@ -174,6 +174,7 @@ impl Db {
                 if matches!(error.code(), Some(&SqlState::UNDEFINED_FUNCTION | &SqlState::INSUFFICIENT_PRIVILEGE)) =>
             {
                 self.has_save_functions.store(false, Relaxed);
+                tracing::warn!("`linkseal_save_tallied` cannot be called, so redeeming is slower until the next start");
                 return Ok(None);
             }
             rows => rows?,

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     basics::{clock::ClockReading, secret::Digest, time::Stamp},
     keys::KeyringFingerprint,
-    store::{FileRecord, Result, Revocation, Status, StatusStore, StoreError, Target},
+    store::{FileRecord, Result, Revocation, Status, StatusStore, Target},
 };
 
 #[async_trait]
@@ -44,21 +44,10 @@ impl StatusStore for PostgresStore {
 
     async fn went_back(&self) -> Result<bool> {
         let went_back = self.db.in_time(self.db.went_back()).await?;
-        if !went_back && self.additions_due.load(Relaxed) {
-            match migrate::add_trigger_and_functions(&self.db).await {
-                Ok(added) => {
-                    self.additions_due.store(!added, Relaxed);
-                    self.db.has_save_functions.store(added, Relaxed);
-                }
-                Err(error @ (StoreError::Unusable(_) | StoreError::Engine(_))) => {
-                    self.additions_due.store(false, Relaxed);
-                    tracing::warn!(
-                        %error,
-                        "the trigger `linkseal_wait` cannot be added, so every session check costs a query, and \
-                         redeeming is slower; start a node once as the owner of the tables"
-                    );
-                }
-                Err(error) => return Err(error),
+        if !went_back {
+            self.lease_trigger.add_if_due(&self.db).await?;
+            if self.save_functions.add_if_due(&self.db).await? {
+                self.db.has_save_functions.store(true, Relaxed);
             }
         }
         Ok(went_back)
