@@ -68,14 +68,17 @@ pub fn check(config: &Config, output: Output) -> Result {
         .as_ref()
         .map_or("The default settings".to_owned(), |file| format!("The settings in {}", file.display()));
     let kinds: Vec<&str> = config.kinds.keys().map(|name| &**name).collect();
+    let apps: Vec<&str> = config.apps.keys().map(|name| &**name).collect();
+    let list = |names: &[&str]| if names.is_empty() { "none".to_owned() } else { names.join(", ") };
     let links = config.places.url(&["/hash/"]);
     let text = format!(
-        "{source} are valid.\nlinks: {links}…\nkinds: {}\nkeys:  {}",
-        if kinds.is_empty() { "none".to_owned() } else { kinds.join(", ") },
+        "{source} are valid.\nlinks: {links}…\nkinds: {}\napps:  {}\nkeys:  {}",
+        list(&kinds),
+        list(&apps),
         if has_keys { "valid" } else { "none yet; `linkseal serve` makes them" },
     );
     output.show(
-        &json!({"valid": true, "link_prefix": links, "kinds": kinds, "has_keys": has_keys, "warnings": warnings}),
+        &json!({"valid": true, "link_prefix": links, "kinds": kinds, "apps": apps, "has_keys": has_keys, "warnings": warnings}),
         text,
     )
 }
